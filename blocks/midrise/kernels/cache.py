@@ -11,6 +11,7 @@ from typing import Any
 
 from filelock import FileLock
 from numba.core import caching, sigutils
+from numba.core.runtime import rtsys
 
 from midrise.kernels.digest import digest
 from midrise.kernels.folder import cache_folder
@@ -81,8 +82,10 @@ class _Cache(caching.FunctionCache):  # type: ignore[misc]
     _impl_class = _CacheImplementation
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        # numba would first load all that it can compile, which outlasts a short run.
+        rtsys.initialize(context)
         try:
-            code = super().load_overload(signature, context)
+            code = self._load_overload(signature, context)
         except Exception:  # A damaged file can fail to unpickle in any way; compiling mends it.
             self.flush()
             code = None
