@@ -77,6 +77,6 @@ def test_a_worker_with_another_copy_of_a_module_that_is_not_sent_is_refused(tmp_
     packed = pickling.pack(stage, (), ())
     del sys.modules["imported_late"]
     (tmp_path / "imported_late.py").write_text("GAIN = 2")
-    _software.source.cache_clear()  # As in another process.
+    _software.forget_sources()  # As in another process.
     with pytest.raises(InputError, match="other source code of imported_late"):
         pickling.unpack(packed)

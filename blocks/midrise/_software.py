@@ -20,8 +20,8 @@ _PRESENTATION = re.compile(
     r"|midrise_flowgraphs\.(cli|studies|captures\.score)\b"
 )
 _STRING_OR_COMMENT = re.compile(
-    rb'''"""(?:\\.|[^\\])*?"""|\'\'\'(?:\\.|[^\\])*?\'\'\''''
-    rb"""|"(?:\\.|[^\\"\n])*"|'(?:\\.|[^\\'\n])*'|#[^\n]*""",
+    rb'''"""(?:[^"\\]++|\\.|"(?!""))*+"""|\'\'\'(?:[^'\\]++|\\.|'(?!\'\'))*+\'\'\''''
+    rb"""|"(?:[^\\"\n]++|\\.)*+"|'(?:[^\\'\n]++|\\.)*+'|#[^\n]*""",
     re.DOTALL,
 )
 # A long string, set aside, that is alone on its line and does not continue the line before.
@@ -46,13 +46,17 @@ def versions() -> dict[str, str]:
     return found
 
 
-@functools.cache
 def source(package: str) -> str:
     """A hash of a top-level package or module, or nothing if there is none. It is not imported.
 
     The first answer is kept, as a process keeps the code that it imported first.
     """
-    return _digest(_OWN_FILES.get(package) or _files(package))
+    return _own_source(package) if package in OWN else _other_source(package)
+
+
+def forget_sources() -> None:
+    """Have `source` read other packages again, as the user may have edited and reloaded them."""
+    _other_source.cache_clear()
 
 
 def is_standard(package: str) -> bool:
@@ -104,6 +108,16 @@ def without_prose(text: bytes) -> bytes:
     lines = _STRING_OR_COMMENT.sub(set_aside, text).splitlines()
     code = _DOCSTRING.sub(b"", b"\n".join(filter(None, map(bytes.rstrip, lines))))
     return re.sub(rb"\0(\d+)\0", lambda n: strings[int(n[1]) - 1], code.lstrip())
+
+
+@functools.cache
+def _own_source(package: str) -> str:
+    return _digest(_OWN_FILES[package])
+
+
+@functools.cache
+def _other_source(package: str) -> str:
+    return _digest(_files(package))
 
 
 def _files(package: str) -> dict[str, bytes]:

@@ -14,7 +14,7 @@ from contextlib import ExitStack, contextmanager
 from typing import Any, Literal, NamedTuple
 
 from midrise._checks import whole
-from midrise._software import source
+from midrise._software import forget_sources
 from midrise.errors import InputError
 from midrise.kernels.folder import is_cold
 from midrise.kernels.threads import thread_count
@@ -50,7 +50,7 @@ def open_pool(workers: int | None, executor: Any, most: int, *, short: bool) -> 
     With no kernel compiled yet it will not be, and they can compile several at once.
     """
     count = whole("workers", cores() if workers is None else workers, 1, MAX_WORKERS)
-    source.cache_clear()  # The user may have edited and reloaded a module since the last sweep.
+    forget_sources()
     with ExitStack() as stack:
         # An executor's threads can leave the warning filters in disorder, so they are put back.
         stack.enter_context(warnings.catch_warnings())
