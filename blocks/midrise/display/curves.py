@@ -4,7 +4,8 @@ import io
 import math
 import textwrap
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from typing import Any
@@ -264,12 +265,26 @@ def render(figure: Figure) -> dict[str, bytes]:
     """A figure in each format. The PDF has TrueType fonts, as publishers ask."""
     images = {}
     undated: dict[str, Any] = {"png": {}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}
-    with rc_context({"pdf.fonttype": 42, "svg.hashsalt": "midrise"}):
+    with rc_context({"pdf.fonttype": 42, "svg.hashsalt": "midrise"}), _bare_fonts():
         for kind, metadata in undated.items():
             figure.savefig(image := io.BytesIO(), format=kind, dpi=200, metadata=metadata)
             figure.set_layout_engine(None)  # Laying it out once is enough.
             images[kind] = image.getvalue()
     return images
+
+
+@contextmanager
+def _bare_fonts() -> Iterator[None]:
+    """A PDF places each glyph itself, and cutting a font's layout tables to size is slow."""
+    from fontTools.subset import Options
+
+    dropped = getattr(Options, "_drop_tables_default", [])
+    before = dropped.copy()
+    dropped += ["GDEF", "GPOS", "GSUB", "MATH", "kern"]
+    try:
+        yield
+    finally:
+        dropped[:] = before
 
 
 def _column(rows: Sequence[Row], key: str) -> Array:
