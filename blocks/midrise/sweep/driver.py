@@ -76,7 +76,8 @@ def drive(
             lanes.extend(opened)
             ready += [lane for lane in opened if lane.upcoming and not lane.run.stopped]
         # New plugins begin first, so that workers compile different kernels at the same time.
-        if new := [lane for lane in ready if not begun >= lane.plugins][:1]:
+        # Lists tend to end with the one that takes longest.
+        if new := [lane for lane in ready if not begun >= lane.plugins][-1:]:
             begun.update(new[0].plugins)
         return new or _together(ready, pool.width())
 

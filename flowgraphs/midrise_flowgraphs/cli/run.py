@@ -1,5 +1,6 @@
 """``midrise run``: a sweep from flags, a study file or a built-in study."""
 
+import importlib
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -212,10 +213,15 @@ def by_name(spelling: str, texts: list[str] | None) -> dict[str, str]:
 def _simulate(
     name: str, sweep: Sweep, store: Path, workers: int | None, scheduler: str | None
 ) -> Results:
+    def progress(share: float) -> None:
+        update(share, 1)
+        if not share:  # The workers are still starting, so there is time to load matplotlib.
+            importlib.import_module("midrise.display.curves")
+
     for text in sweep.notices:
         notice(text)
     with quiet_stdout(), progress_bar(f"{name}: {len(sweep.runs)} points") as update:
-        results = as_results(sweep.run(store, workers, scheduler, lambda share: update(share, 1)))
+        results = as_results(sweep.run(store, workers, scheduler, progress))
     if reused := sum(min(run.reused, run.tally.vectors) for run in sweep.runs):
         total = sum(run.tally.vectors for run in sweep.runs)
         notice(f"Reused {reused:,} of {total:,} vectors from {store}.")
