@@ -22,6 +22,11 @@ def read_only(array: Array) -> Array:
     return view
 
 
+def parts_of(values: Array) -> Array:
+    """Complex values as kernels read them: float32, with both parts side by side."""
+    return read_only(np.ascontiguousarray(values, np.complex64).view(np.float32))
+
+
 @functools.cache
 def keep_freed_memory() -> None:
     """Have the C library reuse the memory of freed chunks, rather than fault it in afresh.

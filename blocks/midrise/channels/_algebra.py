@@ -7,7 +7,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from midrise._arrays import Array, read_only
+from midrise._arrays import Array, parts_of
 from midrise.kernels.threads import spread
 from midrise.precoding.kit.frames import LONG_FRAME, apply_filters
 from midrise.precoding.problem import noise_variance
@@ -32,14 +32,10 @@ def multiply(matrices: Array, vectors: Array, frame: int = 1) -> Array:
         stop = min(stop * _JOB, len(out))
         _kernels.multiply(first * _JOB, stop, rows, parts, out.view(np.float32))
 
-    rows, parts = _parts(matrices.reshape(-1, matrices.shape[2])), _parts(vectors)
+    rows, parts = parts_of(matrices.reshape(-1, matrices.shape[2])), parts_of(vectors)
     out = np.empty((len(vectors), matrices.shape[1]), np.complex64)
     spread(job, -(-len(vectors) // _JOB))
     return out
-
-
-def _parts(values: Array) -> Array:
-    return read_only(np.ascontiguousarray(values).view(np.float32))
 
 
 def mix_antennas(channels: Array, matrix: Array) -> Array:

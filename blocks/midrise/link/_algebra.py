@@ -2,27 +2,41 @@
 
 import numpy as np
 
-from midrise._arrays import Array, read_only
+from midrise._arrays import Array, parts_of
 
 
 def best_gain(clean: Array, symbols: Array, noise: float, span: int = 1) -> Array:
-    """The gain β with the least mean squared error for each ``span`` items, shaped (n, 1)."""
+    """For each value, the gain β with the least mean squared error over its ``span`` items."""
     from midrise.link import _kernels
 
-    gains, shape = np.empty(len(clean) // span, np.float32), (-1, span * clean.shape[1])
-    _kernels.best_gain(read_only(clean.reshape(shape)), symbols.reshape(shape), noise, gains)
-    return gains.repeat(span)[:, None]
+    gains, width = np.empty(clean.shape, np.float32), span * clean.shape[1]
+    z, s = (parts_of(values).reshape(-1, 2 * width) for values in (clean, symbols))
+    _kernels.best_gain(z, s, noise, gains.reshape(-1, width))
+    return gains
 
 
-def squared_errors(sent: Array, values: Array, gain: Array | float, noise: float = 0.0) -> Array:
-    """``E|s − β(z + n)|² = |s − βz|² + β²σ²`` for each user. β is each item's, or each user's."""
+def amplified(values: Array, gains: Array) -> Array:
+    """Each value times its real gain, which NumPy would first make complex."""
     from midrise.link import _kernels
 
-    shape = (-1, 1) if np.shape(gain) == sent.shape else sent.shape
-    errors = np.empty(sent.shape, np.float32).reshape(shape)
-    gains = np.full(len(errors), np.ravel(gain), np.float32)
-    _kernels.squared_errors(sent.reshape(shape), values.reshape(shape), gains, noise, errors)
-    return errors.reshape(sent.shape)
+    out = np.empty(values.shape, np.complex64)
+    _kernels.amplify(parts_of(values).ravel(), gains.ravel(), out.view(np.float32).ravel())
+    return out
+
+
+def squared_errors(
+    sent: Array, values: Array, gains: Array | None = None, noise: float = 0.0
+) -> Array:
+    """``E|s − β(z + n)|² = |s − βz|² + β²σ²``, with a gain β for each value. The default is 1."""
+    from midrise.link import _kernels
+
+    errors, s, z = (
+        np.empty(sent.shape, np.float32),
+        parts_of(sent).ravel(),
+        parts_of(values).ravel(),
+    )
+    _kernels.squared_errors(s, z, None if gains is None else gains.ravel(), noise, errors.ravel())
+    return errors
 
 
 def energy(values: Array) -> Array:

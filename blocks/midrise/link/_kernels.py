@@ -3,31 +3,38 @@
 import numpy as np
 
 from midrise._arrays import Array
+from midrise.kernels.dot import exact_part_products
 from midrise.kernels.jit import kernel
 
 
 @kernel
 def best_gain(clean: Array, symbols: Array, noise: float, gains: Array) -> None:
-    """``β = Re(sᴴz) / (‖z‖² + users·σ²)`` for each vector."""
+    """Fill each vector's row of gains with ``β = Re(sᴴz) / (‖z‖² + users·σ²)``."""
     for vector in range(len(clean)):
-        match, power = 0.0, clean.shape[1] * noise
-        for user in range(clean.shape[1]):
-            s, z = np.complex128(symbols[vector, user]), np.complex128(clean[vector, user])
-            match += s.real * z.real + s.imag * z.imag
-            power += z.real * z.real + z.imag * z.imag
-        gains[vector] = match / power if power else 0.0
+        real, imag, _, _ = exact_part_products(clean, vector, clean, vector)
+        power = real + imag + gains.shape[1] * noise
+        real, imag, _, _ = exact_part_products(clean, vector, symbols, vector)
+        gain = np.float32((real + imag) / power if power else 0.0)
+        for user in range(gains.shape[1]):
+            gains[vector, user] = gain
 
 
 @kernel
-def squared_errors(sent: Array, values: Array, gains: Array, noise: float, out: Array) -> None:
-    """``|s − βz|² + β²σ²`` for each user."""
-    for vector in range(len(sent)):
-        gain = gains[vector]
-        floor = gain * (gain * np.float32(noise))
-        for user in range(sent.shape[1]):
-            s, z = sent[vector, user], values[vector, user]
-            real, imag = s.real - gain * z.real, s.imag - gain * z.imag
-            out[vector, user] = real * real + imag * imag + floor
+def amplify(parts: Array, gains: Array, out: Array) -> None:
+    """``βz``."""
+    for i in range(len(gains)):
+        out[2 * i], out[2 * i + 1] = gains[i] * parts[2 * i], gains[i] * parts[2 * i + 1]
+
+
+@kernel
+def squared_errors(
+    sent: Array, parts: Array, gains: Array | None, noise: float, out: Array
+) -> None:
+    """``|s − βz|² + β²σ²``. With no gains, β is 1."""
+    for i in range(len(out)):
+        gain = np.float32(1) if gains is None else gains[i]
+        real, imag = sent[2 * i] - gain * parts[2 * i], sent[2 * i + 1] - gain * parts[2 * i + 1]
+        out[i] = real * real + imag * imag + gain * (gain * np.float32(noise))
 
 
 @kernel

@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from midrise._arrays import Array, read_only
+from midrise._arrays import Array, parts_of
 from midrise._checks import one_of
 from midrise.errors import InputError, suggest
 from midrise.stream.block import Block
@@ -89,13 +89,12 @@ class Constellation:
             places = np.rint(np.angle(samples) * (self.size / (2 * np.pi))) % self.size
             return gray(places.astype(np.intp))
         labels = np.empty(samples.shape, np.intp)
-        parts = read_only(np.ravel(samples).view(np.float32))
-        _kernels.qam_labels(parts, 1 / self.spacing, self.side, labels.ravel())
+        _kernels.qam_labels(parts_of(samples).ravel(), 1 / self.spacing, self.side, labels.ravel())
         return labels if self._relabel is None else self._relabel.take(labels)
 
     def position(self, samples: Array) -> Array:
         """The real and imaginary parts, interleaved, on a scale where QAM level i lies at i."""
-        parts = np.ascontiguousarray(samples).view(np.float32)
+        parts = parts_of(samples)
         position: Array = parts * (1 / self.spacing) + (self.side - 1) / 2
         return position
 

@@ -22,9 +22,9 @@ def default_pilots(frame: int) -> int:
 
 
 def genie_gain(clean: Array, sent: Array, noise: float, settings: Mapping[str, Any]) -> Array:
-    """The common genie's real gain for each item, shaped (n, 1). A vector's items share one.
+    """The common genie's real gain for each value, shaped (n, users). A vector's values share one.
 
-    If the precoder aimed at unequal levels, each user has its weight on top: (n, users).
+    If the precoder aimed at unequal levels, each user has its weight on top.
     """
     span = settings.get("vector_span", 1)
     if "user_weights" not in settings:

@@ -1,8 +1,6 @@
 """Notices when the common genie, and not the link, is what causes the errors."""
 
 import warnings
-from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -10,8 +8,11 @@ from midrise._arrays import Array
 from midrise.errors import MidriseWarning
 from midrise.link.constellation import Constellation
 from midrise.link.gains import inverse_gain
+from midrise.stream.block import Block
 
 _WATCHED_ITEMS = 1024
+# A sweep runs in parts, and only the first few need watching.
+_LATEST_START = 4096
 # A gain fitted to fewer noisy symbols would remove errors by chance.
 _SHORTEST_FIT = 32
 _FEWEST_ERRORS = 30
@@ -20,11 +21,11 @@ _FEWEST_ERRORS = 30
 class GenieWatch:
     """Tries a complex gain for each user on a run's first items, and warns if errors halve."""
 
-    def __init__(self, settings: Mapping[str, Any], constellation: Constellation) -> None:
-        self._constellation = constellation
+    def __init__(self, block: Block, constellation: Constellation) -> None:
+        self._constellation, settings = constellation, block.settings
         self._frame = settings.get("frame", 1) * settings.get("vector_span", 1)
         self._seen: list[Array] = []
-        self.wanted = _WATCHED_ITEMS
+        self.wanted = _WATCHED_ITEMS if block.position < _LATEST_START else 0
         """How many more items it looks at."""
 
     def add(self, symbols: Array, sent: Array) -> None:

@@ -10,6 +10,7 @@ from midrise._checks import finite_complex, one_of, whole
 from midrise.channels._algebra import stream_noise
 from midrise.channels.ofdm_symbols import grid_of
 from midrise.errors import GraphError, InputError, MidriseWarning, UnsupportedError
+from midrise.link._algebra import amplified
 from midrise.link.constellation import canonical_name, stream_constellation
 from midrise.link.gains import (
     SHORTEST_FIT,
@@ -145,15 +146,13 @@ class Receiver(Block):
             )
 
     def start(self) -> None:
-        self._watch = GenieWatch(self.settings, self._constellation)
+        self._watch = GenieWatch(self, self._constellation)
 
     def process(self, samples: Array, *known: Array) -> tuple[Array, Array]:
         symbols = samples = finite_complex("the received stream", samples)
         if self._gain == "genie":
             reference, clean = known
-            gain = genie_gain(clean, reference, self._noise, self.settings)
-            parts = samples.view(np.float32) * (gain if gain.shape[1] == 1 else gain.repeat(2, 1))
-            symbols = parts.view(np.complex64)
+            symbols = amplified(samples, genie_gain(clean, reference, self._noise, self.settings))
             self._watch.add(symbols, reference)
         elif self._gain != "none":
             frames = in_frames(samples, self.settings)

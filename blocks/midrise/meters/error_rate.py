@@ -8,7 +8,7 @@ import numpy as np
 from midrise._arrays import Array
 from midrise.channels._algebra import stream_noise
 from midrise.errors import UnsupportedError
-from midrise.link._algebra import energy, squared_errors
+from midrise.link._algebra import amplified, energy, squared_errors
 from midrise.link.constellation import Constellation, gray
 from midrise.link.gains import genie_gain
 from midrise.link.genie_watch import GenieWatch
@@ -123,7 +123,7 @@ class ExpectedErrorMeter(_ErrorRates):
 
     def start(self) -> None:
         super().start()
-        self._watch = GenieWatch(self.settings, self._qam)
+        self._watch = GenieWatch(self, self._qam)
 
     def flush(self) -> None:
         self._watch.judge()
@@ -135,7 +135,7 @@ class ExpectedErrorMeter(_ErrorRates):
         if self._watch.wanted:
             noise = self.random.complex_normal(clean.shape, self._noise**0.5)
             self._watch.add(gain * (clean + noise), sent)
-        means, levels = qam.position(gain * clean), qam.levels(sent).astype(np.intp)
+        means, levels = qam.position(amplified(clean, gain)), qam.levels(sent).astype(np.intp)
         deviations = np.abs(gain.ravel(), dtype=float) * np.sqrt(self._noise / 2) / qam.spacing
         bits, wrong = np.empty_like(means), np.empty_like(means)
         rows = [array.reshape(gain.size, -1) for array in (means, levels, bits, wrong)]

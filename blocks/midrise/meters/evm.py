@@ -48,4 +48,4 @@ class EvmMeter(Meter):
         return self._metric("evm_percent")
 
     def measure(self, symbols: Array, sent: Array) -> tuple[Array, Array]:
-        return squared_errors(sent, symbols, 1.0), energy(sent)
+        return squared_errors(sent, symbols), energy(sent)

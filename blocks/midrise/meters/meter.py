@@ -155,14 +155,15 @@ class Meter(Block):
         self._run_state, self._tally_sums = self._graph_state.random, {}
 
     def _add_readings(self, readings: dict[str, Reading]) -> dict[str, Array]:
-        """Add a chunk to the sums, and return the total of each row."""
+        """Add a chunk to the sums. If an output is read, return the total of each row."""
         self._tally_sums = self._tally_sums or {
             k: np.zeros(v.shape[1:]) for k, v in readings.items()
         }
-        totals = {}
+        totals, read = {}, bool(self._graph_state.connected)
         for name, reading in readings.items():
-            totals[name] = reading.add_to(self._tally_sums[name][None], reading.rows.groups)
-            if not math.isfinite(self._tally_sums[name].sum()):
+            sums = self._tally_sums[name]
+            totals[name] = reading.add_to(sums[None], reading.rows.groups, with_totals=read)
+            if not math.isfinite(sums.sum()):
                 raise self._fault(f"{name} is not finite: it, or the input, holds NaN or infinity")
         return totals
 

@@ -97,7 +97,8 @@ class LeakCostMeter(Meter):
         unused = symbols.bin_powers(samples).take(symbols.band.unused, axis=1).sum(axis=1)
         penalty = self._noise + leak_weight(self.settings) * unused / (symbols.body * sent.shape[1])
         gain = mean((sent.conj() * clean).real) / (mean(energy(clean)) + penalty)
-        errors = squared_errors(sent, clean, gain.repeat(self.settings["vector_span"])[:, None])
+        gains = gain.astype(np.float32).repeat(sent.size // len(gain))
+        errors = squared_errors(sent, clean, gains)
         return {"leak_cost": mean(errors) + gain**2 * penalty}
 
 

@@ -1,5 +1,6 @@
 """What a meter measures in each chunk, checked and brought into one form."""
 
+import functools
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -28,21 +29,23 @@ class Reading(NamedTuple):
     """(rows, users or 1), and then any axes of points."""
     rows: Rows
 
-    def add_to(self, sums: Array, groups: Array) -> Array:
-        """Add each row to the sums of its group, unless that is −1, and return the rows' totals."""
+    def add_to(self, sums: Array, groups: Array, *, with_totals: bool) -> Array:
+        """Add each row to the sums of its group, unless that is −1.
+
+        Returns each row's total if that is asked for, and else an empty array.
+        """
         from midrise.meters import _kernels
 
-        flat = sums.reshape(len(sums), -1)
-        if isinstance(self.values, float):  # It is a whole number, so this is exact.
-            counted = groups >= 0
-            if len(flat) == 1:
-                flat += self.values * np.count_nonzero(counted)
-            else:
-                flat += self.values * np.bincount(groups + 1, minlength=len(flat) + 1)[1:, None]
-            return counted * (self.values * flat.shape[1])
-        totals = np.empty(len(groups))
-        _kernels.tally(read_only(self.values.reshape(len(groups), -1)), groups, flat, totals)
-        return totals
+        flat, totals = sums.reshape(len(sums), -1), np.empty(len(groups) * with_totals)
+        if not isinstance(self.values, float):
+            _kernels.tally(read_only(self.values.reshape(len(groups), -1)), groups, flat, totals)
+            return totals
+        # It is a whole number, so this is exact.
+        if len(flat) == 1:
+            flat += self.values * (len(groups) - np.count_nonzero(groups))
+        else:
+            flat += self.values * np.bincount(groups + 1, minlength=len(flat) + 1)[1:, None]
+        return np.multiply(groups[: len(totals)] >= 0, self.values * flat.shape[1], out=totals)
 
     def filled(self, value: float) -> "Reading":
         """A tally that counts this much for each of its values."""
@@ -121,12 +124,22 @@ class Reader:
         return strides | {count: 1}
 
     def _rows(self, first: int, count: int, stride: float) -> Rows:
-        offsets = np.arange(count) * stride
-        items = first + (offsets if isinstance(stride, int) else (offsets + 1e-6).astype(int))
-        skipped = items < self._start
-        if (pilots := self._settings.get("pilots")) and stride <= self._span:
-            skipped |= items // self._span % self._settings["frame"] < pilots
-        return Rows(items, -skipped.astype(np.intp))
+        pilots = self._settings.get("pilots") if stride <= self._span else 0
+        frame = self._settings["frame"] if pilots else 1
+        return _rows(first, count, stride, self._start, self._span, frame, pilots)
+
+
+@functools.lru_cache(maxsize=4, typed=True)
+def _rows(
+    first: int, count: int, stride: float, start: int, span: int, frame: int, pilots: int | None
+) -> Rows:
+    """Most meters, of all the points that run side by side, ask the same."""
+    offsets = np.arange(count) * stride
+    items = first + (offsets if isinstance(stride, int) else (offsets + 1e-6).astype(int))
+    skipped = items < start
+    if pilots:
+        skipped |= items // span % frame < pilots
+    return Rows(items, -skipped.astype(np.intp))
 
 
 def _as_values(

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from midrise._arrays import Array, read_only
+from midrise._arrays import Array, parts_of
 from midrise._checks import whole
 from midrise.precoding.alphabet import Alphabet
 
@@ -103,7 +103,7 @@ def convert(grid: Alphabet, vectors: Array, step: float | None = None) -> Array:
 
     if not isinstance(grid, Grid):
         vectors = grid.quantize(vectors)
-    parts = read_only(np.ascontiguousarray(vectors, np.complex64).view(np.float32))
+    parts = parts_of(vectors)
     out = np.empty_like(parts)
     _kernels.convert(parts, grid.top if grid.bits else 0.0, step or 0.0, out)
     return out.view(np.complex64)

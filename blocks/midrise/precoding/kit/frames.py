@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from midrise._arrays import Array, read_only
+from midrise._arrays import Array, parts_of, read_only
 from midrise.errors import InputError
 from midrise.kernels import spread
 
@@ -39,7 +39,6 @@ def apply_filters(symbols: Array, filters: Array, rms: float = 0.0) -> tuple[Arr
     (frames, vectors, users), antennas = symbols.shape, filters.shape[2]
     transposed = filters.mT.flags.c_contiguous
     entries = np.ascontiguousarray(filters.mT if transposed else filters, np.complex64)
-    parts = np.ascontiguousarray(symbols, np.complex64).view(np.float32)
     x = np.empty((frames, vectors, antennas), np.complex64)
     norms = np.empty((frames, vectors, 1), np.float32)
     spread(
@@ -47,7 +46,7 @@ def apply_filters(symbols: Array, filters: Array, rms: float = 0.0) -> tuple[Arr
         frames * -(-vectors // PIECE),
         read_only(entries.reshape(frames, users * antennas)),
         (1, users) if transposed else (antennas, 1),
-        read_only(parts.reshape(frames * vectors, 2 * users)),
+        parts_of(symbols).reshape(frames * vectors, 2 * users),
         rms * math.sqrt(antennas),
         x.view(np.float32).reshape(frames * vectors, 2 * antennas),
         norms.reshape(-1),

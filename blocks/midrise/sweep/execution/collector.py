@@ -24,7 +24,6 @@ class _Deal(NamedTuple):
     """The first row of each frame."""
     frames: Array
     """Those frames, counted from the start of the batch."""
-    frame_groups: Array
 
 
 @functools.lru_cache(maxsize=4)
@@ -34,7 +33,7 @@ def _deal(items: bytes, frame: int, first: int) -> _Deal:
     groups = (frames + first) % GROUPS
     # Frames before the first only warm up a meter that has a history.
     starts = np.flatnonzero(np.diff(frames.clip(-1), prepend=-1))
-    return _Deal(groups, starts, frames[starts], groups[starts])
+    return _Deal(groups, starts, frames[starts])
 
 
 class Collector:
@@ -58,19 +57,22 @@ class Collector:
                 deal = _deal(rows.items.tobytes(), self._frame, self._first)
                 groups = deal.groups | rows.groups  # A row that does not count stays −1.
             by_user = self._sums.by_user[name]
-            totals = reading.add_to(by_user, groups if len(by_user) > 1 else rows.groups)
-            if name in self._sums.overall and len(starts := deal.starts):
+            dealt = groups if len(by_user) > 1 else rows.groups
+            totals = reading.add_to(by_user, dealt, with_totals=name in self._frames)
+            if len(totals) and len(starts := deal.starts):
                 totals = totals if len(starts) == len(totals) else np.add.reduceat(totals, starts)
-                self._sums.overall[name] += np.bincount(deal.frame_groups, totals, GROUPS)
-                if name in self._frames:
-                    self._frames[name].append((deal.frames, totals))
+                self._frames[name].append((deal.frames, totals))
         while any(p and p[-1][0][-1] > self._oldest + _HELD_FRAMES for p in self._frames.values()):
             self._fold()
 
     def sums(self) -> MeterSums:
         """All that it has heard."""
-        held = MeterSums(spreads=self._spreads(self._held()))
-        return self._sums + held
+        overall = {
+            name: sums.sum(axis=1)
+            for name, sums in self._sums.by_user.items()
+            if sums.shape[:-1] == (GROUPS,)
+        }
+        return self._sums + MeterSums(overall, spreads=self._spreads(self._held()))
 
     def _fold(self) -> None:
         """Keeps the memory flat, with a cut that does not depend on the chunks."""
@@ -100,7 +102,5 @@ class Collector:
         for name, reading in readings.items():
             groups = GROUPS if name in grouped else 1
             self._sums.by_user[name] = np.zeros((groups, *reading.shape[1:]))
-            if len(reading.shape) == 2 and name in grouped:
-                self._sums.overall[name] = np.zeros(GROUPS)
         self._rates = [metric for metric in metrics if isinstance(metric, ErrorRate)]
         self._frames = {name: [] for rate in self._rates for name in rate.tallies}
