@@ -49,6 +49,9 @@ def decay(x: Lanes) -> Lanes:
     """``exp(−x)`` for x ≥ 0, to within 0.001."""
     y = minimum(x, 16) * (-1 / 32)
     y = fma(y, fma(y, 0.5, 1), 1)
-    for _ in range(5):
-        y *= y
-    return y
+    return _fourth_power(_fourth_power(y * y))
+
+
+@inline
+def _fourth_power(y: Lanes) -> Lanes:
+    return (y * y) * (y * y)

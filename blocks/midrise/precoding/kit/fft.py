@@ -7,7 +7,7 @@ finish. Any other size is a convolution with a chirp (Bluestein), done with two 
 
 import functools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -134,16 +134,24 @@ def _power_of_two(plan: Plan, x: Array, answer: Array) -> None:
 def _radix_four(x: Array, y: Array, length: int, stride: int, roots: Array, turn: Lanes) -> None:
     # Unsigned indices spare the test for a negative one.
     gap, step, leap = np.uintp(len(x) // 4), np.uintp(stride), len(roots) // length
-    for p in range(length // 4):
+    for o in range(step):  # Their roots are all 1.
+        a, b, c, d = _butterfly(x, o, gap, turn)
+        y[o], y[o + step], y[o + step + step], y[o + step + step + step] = a, b, c, d
+    for p in range(1, length // 4):
         w1, w2, w3 = roots[p * leap], roots[2 * p * leap], roots[3 * p * leap]
         for q in range(stride):
-            i, o = np.uintp(q + stride * p), np.uintp(q + 4 * stride * p)
-            a, b, c, d = x[i], x[i + gap], x[i + gap + gap], x[i + gap + gap + gap]
-            even, odd, along, across = a + c, b + d, a - c, b - d
-            across = pair(-across.imag, across.real)
-            y[o], y[o + step] = even + odd, fma(turn, across, along) * w1
-            y[o + step + step] = (even - odd) * w2
-            y[o + step + step + step] = fma(-turn, across, along) * w3
+            a, b, c, d = _butterfly(x, np.uintp(q + stride * p), gap, turn)
+            o = np.uintp(q + 4 * stride * p)
+            y[o], y[o + step] = a, b * w1
+            y[o + step + step], y[o + step + step + step] = c * w2, d * w3
+
+
+@inline
+def _butterfly(x: Array, i: Any, gap: Any, turn: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    a, b, c, d = x[i], x[i + gap], x[i + gap + gap], x[i + gap + gap + gap]
+    even, odd, along, across = a + c, b + d, a - c, b - d
+    across = pair(-across.imag, across.real)
+    return even + odd, fma(turn, across, along), even - odd, fma(-turn, across, along)
 
 
 @inline
