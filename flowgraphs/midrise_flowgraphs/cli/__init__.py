@@ -13,7 +13,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     if arguments is None:
         arguments = sys.argv[1:]
         # Searching the objects of numba and matplotlib for garbage takes a tenth of a short run.
-        gc.set_threshold(100_000)
+        gc.set_threshold(400_000)
         atexit.register(gc.freeze)
     try:
         from midrise_flowgraphs.cli.app import dispatch
