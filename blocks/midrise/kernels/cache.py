@@ -11,6 +11,7 @@ from typing import Any
 
 from filelock import FileLock
 from numba.core import caching, sigutils
+from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
 
 from midrise.kernels.digest import digest
@@ -26,8 +27,11 @@ def cache_for(function: Callable[..., Any]) -> Iterator[Any]:
         yield caching.NullCache()
         return
     cache = _Cache(function)
-    Path(cache.cache_path).mkdir(parents=True, exist_ok=True)
-    with FileLock(Path(cache.cache_path, "lock")):
+    folder = Path(cache.cache_path)
+    folder.mkdir(parents=True, exist_ok=True)
+    if not any(folder.glob("*.nbi")):  # Load the compiler now, rather than after a wait.
+        cpu_target.target_context.refresh()
+    with FileLock(folder / "lock"):
         yield cache
 
 
