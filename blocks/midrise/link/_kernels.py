@@ -44,4 +44,4 @@ def qam_labels(parts: Array, scale: float, side: int, labels: Array) -> None:
     for i in range(len(labels)):
         real = np.int32(min(max(np.rint(parts[2 * i] * factor + middle), np.float32(0)), top))
         imag = np.int32(min(max(np.rint(parts[2 * i + 1] * factor + middle), np.float32(0)), top))
-        labels[i] = (real ^ real >> 1) * side + (imag ^ imag >> 1)
+        labels[i] = np.int32((real ^ real >> 1) * side + (imag ^ imag >> 1))
