@@ -5,8 +5,12 @@ import importlib.util
 import statistics
 from collections.abc import Callable, Iterator
 
+import numpy as np
+
 from benchmarks import link_numpy
 from benchmarks.harness import MissingPeerError, Row, race, require_equal
+from benchmarks.link_numpy import ANTENNAS, USERS
+from midrise import Array, Flowgraph, Output, Probe, Source
 from midrise_flowgraphs import Downlink
 
 BATCHES = (100, 200, 400, 800, 1600, 3200, 6400)
@@ -21,6 +25,7 @@ CODE = {"k": 2016, "n": 4032}
 def measure() -> Iterator[Row]:
     yield _uncoded("a NumPy script", link_numpy.ber, frame=1, target=6)
     yield _uncoded("a NumPy script", link_numpy.ber, frame=100, target=2.5)
+    yield from map(_share_of_draws, VECTORS)
     if not importlib.util.find_spec("sionna"):
         raise MissingPeerError("Sionna is not installed (pip install sionna-no-rt)")
     from benchmarks import link_sionna
@@ -45,6 +50,42 @@ def _uncoded(peer: str, ber: Callable[[int, int, int], float], frame: int, targe
         target,
         detail=f"{ours / vectors * 1e6:.2f} µs against {theirs / vectors * 1e6:.2f} µs a vector",
     )
+
+
+def _share_of_draws(frame: int) -> Row:
+    """A seed pins these numbers, so no other generator can take their place."""
+    vectors = VECTORS[frame]
+    draws, graph = (
+        Flowgraph().connect(_Draws(frame), Probe(keep=0)),
+        Downlink(precoder="wf", frame=frame),
+    )
+    alone, whole = race(
+        {0: lambda: draws.run(vectors // frame), 1: lambda: graph.run(vectors)}
+    ).values()
+    detail = f"{alone / vectors * 1e6:.2f} µs a vector"
+    return Row(
+        f"its random draws, frames of {frame}",
+        "the whole link",
+        100 * alone / whole,
+        unit="%",
+        detail=detail,
+    )
+
+
+class _Draws(Source):
+    """Draws each frame's symbols and noise, and gives its channel."""
+
+    out = Output(np.complex64, (USERS, ANTENNAS))
+    endless = True
+
+    def __init__(self, frame: int) -> None:
+        super().__init__()
+        self._vectors = (frame, USERS)
+
+    def generate(self, count: int) -> Array:
+        self.random.uniform((count, *self._vectors))
+        self.random.complex_normal((count, *self._vectors))
+        return self.random.complex_normal((count, USERS, ANTENNAS))
 
 
 def _coded(error_rates: Callable[[int], tuple[float, float]]) -> Row:

@@ -114,7 +114,7 @@ def _multiply_adds(name: str, problem: Problem) -> float:
     """The real multiply-adds per vector of an algorithm's matrix products and messages."""
     entries = problem.antennas * problem.users
     product, gram = 4 * entries, 2 * entries * problem.users
-    wiener = gram + product
+    wiener = gram / problem.shape[1] + product
     if name == "wf":
         return wiener
     if name == "cdm":
@@ -143,9 +143,10 @@ def _twelve_chains(steps: int, factor: float) -> float:
 def _shares_of_peak() -> Iterator[Row]:
     steps = 5_000_000
     peak = 12 * WIDTH * steps / race({"peak": lambda: _twelve_chains(steps, 0.5)})["peak"]
-    for name in ("wf", *BASELINES):
-        problem = _link(bits=bits_for(name))
+    cases = {name: (name, _link(bits=bits_for(name))) for name in ("wf", *BASELINES)}
+    cases["mqp, 100 vectors per channel"] = "mqp", _link(frames=10, vectors=100)
+    for work, (name, problem) in cases.items():
         rate = _multiply_adds(name, problem) / _each((name, problem))[0]
         detail = f"{2 * rate / 1e9:.0f} of {2 * peak / 1e9:.0f} GFLOP/s, on {WIDTH} lanes"
-        share, target = 100 * rate / peak, 50 if name == "mqp" else None
-        yield Row(f"{name}, arithmetic", "the peak", share, target, unit="%", detail=detail)
+        share, target = 100 * rate / peak, 50 if work == "mqp" else None
+        yield Row(f"{work}, arithmetic", "the peak", share, target, unit="%", detail=detail)

@@ -9,25 +9,38 @@ from collections.abc import Iterator
 
 from benchmarks.harness import Row
 
+_COMMAND = ("-m", "midrise_flowgraphs")
+_LIBRARIES = (
+    "import numba, scipy.special, matplotlib.figure, matplotlib.backends.backend_pdf, typer"
+)
+
 
 def measure() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as cache:
-        yield Row("`midrise run`", "a cold cache", _seconds("run", cache), 10, True, " s")
-        warm = min(_seconds("run", cache) for _ in range(3))
+        yield Row(
+            "`midrise run`", "a cold cache", _seconds(cache, *_COMMAND, "run"), 10, True, " s"
+        )
+        turns = [
+            (_seconds(cache, *_COMMAND, "run"), _seconds(cache, "-c", _LIBRARIES)) for _ in range(5)
+        ]
+        warm, imports = map(min, zip(*turns, strict=True))
         yield Row("`midrise run`", "a warm cache", warm, 2, True, " s")
-    for arguments in ("--help", "plugins"):
+        yield Row("importing its libraries", "", imports, unit=" s")
+    for word in ("--help", "plugins"):
         with tempfile.TemporaryDirectory() as cache:
             yield Row(
-                f"`midrise {arguments}`", "a cold cache", _seconds(arguments, cache), unit=" s"
+                f"`midrise {word}`", "a cold cache", _seconds(cache, *_COMMAND, word), unit=" s"
             )
 
 
-def _seconds(arguments: str, cache: str) -> float:
-    environment = {k: v for k, v in os.environ.items() if not k.endswith("_THREADS")}
+def _seconds(cache: str, *arguments: str) -> float:
+    # As after pip install, the source is not compiled to byte code at each start.
+    unset = ("_THREADS", "PYTHONDONTWRITEBYTECODE")
+    environment = {k: v for k, v in os.environ.items() if not k.endswith(unset)}
     with tempfile.TemporaryDirectory() as folder:
         started = time.perf_counter()
         subprocess.run(
-            [sys.executable, "-m", "midrise_flowgraphs", *arguments.split()],
+            [sys.executable, *arguments],
             cwd=folder,
             env=environment | {"MIDRISE_CACHE": cache},
             check=True,

@@ -1,9 +1,11 @@
 """What the points of a sweep gain by sharing work and from two cores, and a worker's memory."""
 
+import os
 import subprocess
 import sys
 import time
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import midrise
 from benchmarks.harness import Row, race, require_equal
@@ -23,11 +25,19 @@ print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024)
 """
 
 
-def timed(workers: int, vectors: int) -> tuple[float, int]:
-    """A sweep's wall time, with the start of its workers, and its bit errors."""
-    started = time.perf_counter()
+class Timed(NamedTuple):
+    wall: float
+    """With the start of the workers."""
+    cpu: float
+    """Of all processes."""
+    bit_errors: int
+
+
+def timed(workers: int, vectors: int) -> Timed:
+    started, spent = time.perf_counter(), sum(os.times()[:4])
     rows = midrise.sweep(Downlink, AXES, vectors=vectors, workers=workers).rows
-    return time.perf_counter() - started, sum(row["bit_errors"] for row in rows)
+    errors = sum(row["bit_errors"] for row in rows)
+    return Timed(time.perf_counter() - started, sum(os.times()[:4]) - spent, errors)
 
 
 def shared(frame: int, vectors: int) -> Row:
@@ -50,10 +60,16 @@ def measure() -> Iterator[Row]:
     yield shared(frame=1, vectors=50_000)
     yield shared(frame=100, vectors=100_000)
     timed(1, 16)  # Loads the kernels.
-    (one, errors), (two, shared_errors) = timed(1, VECTORS), timed(2, VECTORS)
-    require_equal("the number of bit errors", shared_errors, errors, 0)
-    detail = f"{two:.0f} s with the workers' start, and {one:.0f} s"
-    yield Row("a sweep on two cores", "one core", one / two, 1.8, detail=detail)
+    # A shared host changes its speed within a minute, so the two take turns.
+    turns = [(timed(1, VECTORS), timed(2, VECTORS)) for _ in range(3)]
+    one, two = map(min, zip(*turns, strict=True))
+    require_equal("the number of bit errors", two.bit_errors, one.bit_errors, 0)
+    detail = (
+        f"{two.wall:.0f} s with the workers' start, and {one.wall:.0f} s; the cores are busy for "
+        f"{two.cpu / two.wall / 2:.0%} of it; single turns give "
+        + ", ".join(f"{single.wall / both.wall:.2f}×" for single, both in turns)
+    )
+    yield Row("a sweep on two cores", "one core", one.wall / two.wall, 1.8, detail=detail)
     for vectors in (100_000, 1_000_000) if sys.platform == "linux" else ():
         peak = float(subprocess.check_output([sys.executable, "-c", _PEAK, str(vectors)]))
         work = f"a worker's peak memory, {vectors:,} vectors a point"
