@@ -55,3 +55,26 @@ def test_kernels_run_where_no_cache_can_be_written(install):
     value, said = answer(install, install / "midrise_trial.py" / "cache")
     assert value == 1
     assert "MIDRISE_CACHE" in said
+
+
+NUMBAS_OWN = """
+import sys
+import numpy as np
+from midrise.kernels import kernel
+
+@kernel
+def answer():
+    np.random.seed(1)
+    names = {"one": 1.0, "two": np.linalg.norm(np.full(4, 1.0))}
+    return int(names["two"] + np.random.randint(3, 4))
+
+answer()
+print("numba.np.arraymath" in sys.modules, file=sys.stderr)
+"""
+
+
+@pytest.mark.kernel
+def test_a_cached_kernel_runs_without_the_rest_of_the_compiler(install, tmp_path):
+    (install / "midrise_trial.py").write_text(NUMBAS_OWN)
+    runs = [answer(install, tmp_path / "cache") for _ in range(2)]
+    assert [(value, said.split()[-1]) for value, said in runs] == [(5, "True"), (5, "False")]

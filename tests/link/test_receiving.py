@@ -15,6 +15,7 @@ from midrise import (
     Receiver,
     UnsupportedError,
 )
+from midrise.link.gains import genie_gain
 from tests.link.wiring import source
 
 
@@ -111,3 +112,15 @@ def test_a_meter_that_adds_the_noise_itself_refuses_the_noisy_output(meter):
     graph, _, _ = link("qpsk", 5, "none")
     with pytest.raises(InputError, match=r"channel.out to .*clean: it takes channel.clean"):
         graph.connect(graph.blocks["channel"], meter()).check()
+
+
+@pytest.mark.kernel
+@pytest.mark.parametrize("scale", [1, 1e-25, 1e25])
+@pytest.mark.parametrize(("users", "span"), [(1, 1), (8, 1), (11, 1), (3, 12)])
+def test_the_genie_is_the_least_squares_gain_at_any_size_and_scale(users, span, scale):
+    sent, error = np.random.default_rng(0).normal(size=(2, 24, 2 * users)).view(complex)
+    clean, noise = scale * (sent + 0.3 * error), 0.1 * scale**2
+    s, z = sent.reshape(-1, span * users), clean.reshape(-1, span * users)
+    best = np.vecdot(s, z).real / (np.vecdot(z, z).real + span * users * noise)
+    gain = genie_gain(np.complex64(clean), np.complex64(sent), noise, {"vector_span": span})
+    assert gain.reshape(s.shape) / best[:, None] == pytest.approx(1, rel=1e-5)

@@ -19,6 +19,7 @@ from midrise import (
     Rayleigh,
     Receiver,
     register,
+    sweep,
 )
 from midrise_flowgraphs import Downlink
 
@@ -63,6 +64,12 @@ def test_the_common_genie_warns_of_errors_that_a_users_own_gain_avoids(settings)
     with pytest.warns(MidriseWarning, match="most errors come from the genie"):
         assert run(500, **link).result["ber"] == pytest.approx(0.089, rel=0.15)
     assert run(500, **link, gain="user-genie").result["ber"] == 0
+
+
+def test_a_sweep_gives_that_warning_too():
+    link = CLEAN | FRAMES | {"transmit": turn, "modulation": "64qam", "snr_db": 25}
+    with pytest.warns(MidriseWarning, match="most errors come from the genie"):
+        sweep(Downlink, link, vectors=6000, workers=1)
 
 
 def test_it_warns_with_averaged_noise_and_no_frames_too():

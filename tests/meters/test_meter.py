@@ -116,3 +116,14 @@ def test_mistakes_in_a_meter_are_named(tallies, metrics, message):
 def test_mistakes_in_a_metric_are_named(make, message):
     with pytest.raises(InputError, match=message):
         make()
+
+
+@pytest.mark.kernel
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("users", [1, 8, 19])
+def test_each_users_sum_is_taken_in_order_whatever_the_chunk(users, dtype):
+    values = np.random.default_rng(1).lognormal(sigma=5, size=(60, users)).astype(dtype)
+    counted = values[np.arange(60) % 10 >= 3].astype(float)
+    for chunk in (1, 7, 60):
+        meter = measured(meter_of(lambda x: {"level": x}), values, chunk, frame=10, pilots=3)
+        assert (meter.per_user["level"] == counted.cumsum(axis=0)[-1] / len(counted)).all()

@@ -7,6 +7,7 @@ import sys
 import warnings
 from xml.etree import ElementTree
 
+import fontTools.subset
 import matplotlib
 import numpy as np
 import pytest
@@ -48,6 +49,7 @@ def test_saved_results_load_back_whole(results, tmp_path):
     for kind, start in (("png", b"\x89PNG"), ("pdf", b"%PDF"), ("svg", b"<?xml")):
         assert (tmp_path / f"ber.{kind}").read_bytes().startswith(start)
     assert b"/Type3" not in (tmp_path / "ber.pdf").read_bytes()
+    assert "GPOS" not in fontTools.subset.Options().drop_tables  # Other figures keep their fonts.
     page = (tmp_path / "report.html").read_text()
     sources = re.findall(r'(?:src|href)="([^"]*)"', page)
     assert all(source.startswith("data:") for source in sources)
