@@ -20,8 +20,9 @@ _PRESENTATION = re.compile(
     r"|midrise_flowgraphs\.(cli|studies|captures\.score)\b"
 )
 _STRING_OR_COMMENT = re.compile(
-    rb'''"""(?:[^"\\]++|\\.|"(?!""))*+"""|\'\'\'(?:[^'\\]++|\\.|'(?!\'\'))*+\'\'\''''
-    rb"""|"(?:[^\\"\n]++|\\.)*+"|'(?:[^\\'\n]++|\\.)*+'|#[^\n]*""",
+    rb'''"""[^"\\]*(?:(?:\\.|"(?!""))[^"\\]*)*"""'''
+    rb"""|'''[^'\\]*(?:(?:\\.|'(?!''))[^'\\]*)*'''"""
+    rb"""|"[^\\"\n]*(?:\\.[^\\"\n]*)*"|'[^\\'\n]*(?:\\.[^\\'\n]*)*'|#[^\n]*""",
     re.DOTALL,
 )
 # A long string, set aside, that is alone on its line and does not continue the line before.

@@ -30,11 +30,8 @@ def squared_errors(
     """``E|s − β(z + n)|² = |s − βz|² + β²σ²``, with a gain β for each value. The default is 1."""
     from midrise.link import _kernels
 
-    errors, s, z = (
-        np.empty(sent.shape, np.float32),
-        parts_of(sent).ravel(),
-        parts_of(values).ravel(),
-    )
+    s, z = parts_of(sent).ravel(), parts_of(values).ravel()
+    errors = np.empty(sent.shape, np.float32)
     _kernels.squared_errors(s, z, None if gains is None else gains.ravel(), noise, errors.ravel())
     return errors
 
