@@ -134,9 +134,9 @@ def _power_of_two(plan: Plan, x: Array, answer: Array) -> None:
 def _radix_four(x: Array, y: Array, length: int, stride: int, roots: Array, turn: Lanes) -> None:
     # Unsigned indices spare the test for a negative one.
     gap, step, leap = np.uintp(len(x) // 4), np.uintp(stride), len(roots) // length
-    for o in range(step):  # Their roots are all 1.
-        a, b, c, d = _butterfly(x, o, gap, turn)
-        y[o], y[o + step], y[o + step + step], y[o + step + step + step] = a, b, c, d
+    for i in range(step):  # Their roots are all 1.
+        a, b, c, d = _butterfly(x, i, gap, turn)
+        y[i], y[i + step], y[i + step + step], y[i + step + step + step] = a, b, c, d
     for p in range(1, length // 4):
         w1, w2, w3 = roots[p * leap], roots[2 * p * leap], roots[3 * p * leap]
         for q in range(stride):
