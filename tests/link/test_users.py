@@ -72,6 +72,13 @@ def test_a_sweep_gives_that_warning_too():
         sweep(Downlink, link, vectors=6000, workers=1)
 
 
+@pytest.mark.parametrize("noise", ["drawn", "averaged"])
+def test_a_run_that_starts_late_gives_that_warning_too(noise):
+    link = Downlink(**CLEAN, transmit=turn, modulation="64qam", snr_db=25, noise=noise)
+    with pytest.warns(MidriseWarning, match="most errors come from the genie"):
+        link.run(2000, start=1_000_000)
+
+
 def test_it_warns_with_averaged_noise_and_no_frames_too():
     with pytest.warns(MidriseWarning, match="most errors come from the genie"):
         run(2000, **CLEAN, transmit=turn, modulation="64qam", snr_db=25, noise="averaged")

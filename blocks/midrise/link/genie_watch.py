@@ -1,6 +1,10 @@
 """Notices when the common genie, and not the link, is what causes the errors."""
 
 import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
 
 import numpy as np
 
@@ -8,24 +12,36 @@ from midrise._arrays import Array
 from midrise.errors import MidriseWarning
 from midrise.link.constellation import Constellation
 from midrise.link.gains import inverse_gain
-from midrise.stream.block import Block
 
 _WATCHED_ITEMS = 1024
-# A sweep runs in parts, and only the first few need watching.
+# A sweep's first batches are short, so the first few are watched.
 _LATEST_START = 4096
 # A gain fitted to fewer noisy symbols would remove errors by chance.
 _SHORTEST_FIT = 32
 _FEWEST_ERRORS = 30
 
+_batch_start = ContextVar("batch_start", default=0)
+
+
+@contextmanager
+def batch_from(start: int) -> Iterator[None]:
+    """Marks runs as a batch of a longer one, whose earlier batches have been watched."""
+    token = _batch_start.set(start)
+    try:
+        yield
+    finally:
+        _batch_start.reset(token)
+
 
 class GenieWatch:
     """Tries a complex gain for each user on a run's first items, and warns if errors halve."""
 
-    def __init__(self, block: Block, constellation: Constellation) -> None:
-        self._constellation, settings = constellation, block.settings
+    def __init__(self, settings: Mapping[str, Any], constellation: Constellation) -> None:
+        self._constellation = constellation
         self._frame = settings.get("frame", 1) * settings.get("vector_span", 1)
         self._seen: list[Array] = []
-        self.wanted = _WATCHED_ITEMS if block.position < _LATEST_START else 0
+        late = _batch_start.get() * settings.get("vector_span", 1) >= _LATEST_START
+        self.wanted = 0 if late else _WATCHED_ITEMS
         """How many more items it looks at."""
 
     def add(self, symbols: Array, sent: Array) -> None:

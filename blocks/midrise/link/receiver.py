@@ -146,7 +146,7 @@ class Receiver(Block):
             )
 
     def start(self) -> None:
-        self._watch = GenieWatch(self, self._constellation)
+        self._watch = GenieWatch(self.settings, self._constellation)
 
     def process(self, samples: Array, *known: Array) -> tuple[Array, Array]:
         symbols = samples = finite_complex("the received stream", samples)

@@ -123,7 +123,7 @@ class ExpectedErrorMeter(_ErrorRates):
 
     def start(self) -> None:
         super().start()
-        self._watch = GenieWatch(self, self._qam)
+        self._watch = GenieWatch(self.settings, self._qam)
 
     def flush(self) -> None:
         self._watch.judge()

@@ -14,6 +14,7 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 from midrise.errors import InputError, MidriseWarning
+from midrise.link.genie_watch import batch_from
 from midrise.meters.columns import meters_in
 from midrise.registry.discovery import registry
 from midrise.registry.plugin import Plugin
@@ -72,7 +73,7 @@ def run_batch(
         if (paths := _local_paths(job, contents)) is None:
             return None
         parts.append(_Part(job, paths, batch))
-    with ExitStack() as stack:
+    with batch_from(batch.start), ExitStack() as stack:
         for part in parts:
             for name, collector in part.collectors.items():
                 stack.enter_context(part.meters[name]._heard_by(collector))
